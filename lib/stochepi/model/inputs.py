@@ -38,14 +38,14 @@ def finite_number(value: Any, what: str) -> float:
 def finite_array(values: Any, what: str) -> Array:
     """Return a number or an array of them as floats; `what` names it in the error."""
     try:
-        if values is None or np.asarray(values).dtype.kind not in "biufO":
+        if values is None or (kind := np.asarray(values).dtype.kind) not in "biufO":
             raise TypeError
         array = np.array(values, dtype=float)
     except (TypeError, ValueError, OverflowError):
         raise InputError(
             f"{what} must be numbers, in rows of one length: {reprlib.repr(values)}."
         ) from None
-    if not np.isfinite(array).all():
+    if kind in "fO" and not np.isfinite(array).all():
         raise InputError(f"{what} must be finite, not {array[~np.isfinite(array)][0]}.")
     return array
 
@@ -94,9 +94,11 @@ def by_name(values: Any, what: str, names: Sequence[str] = ()) -> dict[str, Any]
     """Return a mapping with its keys spelt as in `names`; `what` names it in the error."""
     if not hasattr(values, "keys"):
         raise InputError(f"{what} must be a dictionary from names to numbers, not {values!r}.")
+    if (given := dict(values)).keys() <= set(names):
+        return given
     # Python respells some letters in dict(µ=1), and leaves them alone in a string.
     spelling = {normalize("NFKC", name): name for name in names} | {name: name for name in names}
-    return {spelling.get(key, key): value for key, value in dict(values).items()}
+    return {spelling.get(key, key): value for key, value in given.items()}
 
 
 def start_vector(states: Sequence[str], start: Values, what: str = "start") -> Array:
@@ -153,11 +155,11 @@ def time_grid(times: ArrayLike, *, open_ended: bool = False) -> Array:
     if grid.ndim != 1 or grid.size == 0:
         raise InputError("The times must be a list of output times, such as [0, 1, 2].")
     finite = np.isfinite(grid[:-1] if open_ended and grid.size > 1 and grid[-1] > 0 else grid)
-    if not finite.all():
+    if np.count_nonzero(finite) < finite.size:
         place = int(np.argmin(finite))
         raise InputError(f"The times must be finite, but times[{place}] is {grid[place]}.")
-    if (np.diff(grid) <= 0).any():
-        place = int(np.argmax(np.diff(grid) <= 0)) + 1
+    if np.count_nonzero(backwards := grid[1:] <= grid[:-1]):
+        place = int(np.argmax(backwards)) + 1
         raise InputError(
             f"The times must increase, but times[{place}] = {grid[place]:g} "
             f"follows {grid[place - 1]:g}."

@@ -24,7 +24,7 @@ Numbers = dict[sympy.Symbol, Any]  # each a float, or an array with a float for 
 
 def per_path(value: Any, paths: int, what: str) -> Any:
     """Return a number, or an array with a number for each path; `what` names it in the error."""
-    if np.isscalar(value) or not np.iterable(value):
+    if isinstance(value, float | int | str | bytes) or not np.iterable(value):
         return finite_number(value, what)
     values = finite_array(value, what)
     if values.shape != (paths,):

@@ -120,15 +120,16 @@ def gillespie(
     discount = arguments.checked_discount(discount, areas)
     max_events = whole_number(max_events, "`max_events`", 1)
 
-    from stochepi.solvers.kernels.chain_job import ChainJob, chain_code
+    from stochepi.solvers.kernels.chain_code import chain_code
+    from stochepi.solvers.kernels.chain_job import ChainJob
 
     formulas = (model.rates, stopped, tuple(areas.values()), tuple(highs.values()))
     code = chain_code(model.symbols, tuple(values), *formulas)
     code = code._replace(plan=code.plan._replace(discount=discount, max_events=float(max_events)))
     job = ChainJob(model, code, x | values, paths, seed, grid)
     counts, tallies, end_time, ended, event_count = run_paths(job, threads, executor)
-    reach = float(abs(job.changes[:, 2]).max()) * event_count.max()
-    if counts[:, :, 0].max() + reach > LARGEST_COUNT:
+    at_risk = LARGEST_START + job.largest_change * max_events > LARGEST_COUNT
+    if at_risk and counts[:, :, 0].max() + job.largest_change * event_count.max() > LARGEST_COUNT:
         raise SolverError(f"A count may have passed {LARGEST_COUNT:.0e}, and be no longer exact.")
     columns = dict(zip(names, [*counts.swapaxes(0, 1), *tallies.swapaxes(0, 1)], strict=True))
     for name in (*areas, *highs):

@@ -9,7 +9,7 @@ import sys
 import time
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -123,14 +123,18 @@ def _progress(paths: int) -> Iterator[Report]:
             console = Console(stderr=True, force_jupyter=False, force_terminal=terminal)
             unseen = not console.is_terminal  # a log would get an empty line for each run
             bar = Progress(console=console, transient=True, redirect_stdout=False, disable=unseen)
-            shown.enter_context(bar).add_task("Simulating", total=paths)
+            bar.start()
+            bar.add_task("Simulating", total=paths)
         if bar is not None:
             bar.update(bar.task_ids[0], completed=done)
 
-    with ExitStack() as shown:
+    try:
         yield report
         if bar is not None:
             report(paths)
+    finally:
+        if bar is not None:
+            bar.stop()
 
 
 def _watched() -> bool:

@@ -137,3 +137,24 @@ def test_a_result_becomes_a_table(sir):
     assert frame.loc[3, "ill"].tolist() == result["ill"][3].tolist()
     assert "peak" in result and "E" not in result
     assert repr(result) == "<4 paths of S, I, R, healthy, ill, peak at 3 times>"
+
+
+@pytest.mark.parametrize("arrivals", ["3", "3 + cos(t)"], ids=["direct", "thinning"])
+@pytest.mark.parametrize("times", [[0], [0, 1, 2]], ids=["start", "run"])
+def test_a_path_among_many_fires_as_it_does_alone(arrivals, times):
+    # Many paths fire by arithmetic on every flow, and one path by looking up its own.
+    flows = [
+        Flow("A", "B", "never * A"),
+        Flow(None, {"A": 3}, arrivals),
+        Flow({"A": 2}, {"B": 1, "C": 5}, "A * (A - 1) / 9"),
+        Flow("B", {"B": 2}, "never"),
+        Flow("C", None, "C * idle / 4"),
+        Flow("B", "A", "never * B"),
+    ]
+    model, start = Model(["A", "idle", "B", "C"], flows), {"A": 4, "idle": 2}
+    result = gillespie(model, start, {"never": 0}, times, paths=200, seed=1)
+    for path in (0, 63, 64, 127, 128, 199):
+        events = result.events(path)
+        alone = events.iloc[events.index.searchsorted(times, side="right") - 1]
+        for state in model.states:
+            assert result[state][path].tolist() == alone[state].tolist()

@@ -26,6 +26,8 @@ def impatient(monkeypatch):
     monkeypatch.setenv("FORCE_COLOR", "1")
     monkeypatch.setenv("TERM", "xterm")
     monkeypatch.setattr(running, "QUIET_SECONDS", 0)
+    # Progress is shown when the loop pauses, and a short run might end before it does.
+    monkeypatch.setattr("stochepi.solvers.kernels.workspace.FIRST_ROUNDS", 1)
 
 
 def free_memory(monkeypatch, size):

@@ -151,6 +151,15 @@ def test_a_bad_flow_is_named(rate, message, threads):
         chain(model, paths=300, threads=threads)
 
 
+@pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.parametrize("stop", [None, "X < 0"])
+def test_an_overdraft_on_one_path_of_many_names_that_path_and_its_flow(threads, stop):
+    model = Model(["X", "Y"], [Flow(None, "Y", "9"), Flow("X", None, "r", name="culling")])
+    rates = np.where(np.arange(300) == 217, 100, 0)
+    with pytest.raises(SolverError, match=r"Flow culling would take X below .* on path 217\."):
+        chain(model, params={"r": rates}, paths=300, threads=threads, stop=stop)
+
+
 def test_an_explosion_meets_the_limit_on_events():
     explosive = Model(["X"], [Flow("X", {"X": 2}, "r * X**2")])
     with pytest.raises(SolverError, match=r"limit of 20,000,000 events .* may explode"):

@@ -1,22 +1,20 @@
-"""Write the functions through which `chain_loop` sees a model, run it, and word its complaints."""
+"""Run `chain_loop` on a model, and word its complaints."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import lru_cache, reduce
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import sympy as sp
 
 from stochepi.errors import SolverError
 from stochepi.model import Model
-from stochepi.model.expressions import TIME
 from stochepi.model.inputs import Array
 from stochepi.solvers.kernels import LANES
 from stochepi.solvers.kernels import chain_loop as loop
-from stochepi.solvers.kernels.codegen import Code, Rows, Writer, changes_of
-from stochepi.solvers.kernels.intervals import IntervalWriter
+from stochepi.solvers.kernels.chain_code import firing_source
+from stochepi.solvers.kernels.codegen import Code, changes_of
 from stochepi.solvers.kernels.workspace import Arrays, Job, Report, aligned_zeros, section
 from stochepi.solvers.running import require_memory
 
@@ -37,27 +35,33 @@ class ChainJob(Job):
         times: Array,
     ) -> None:
         clocks = dict.fromkeys((loop.NOW, loop.NEXT, loop.LAST_EVENT, loop.DUE), times[0])
-        super().__init__(
-            code, {**inputs, **clocks, loop.WINDOW: 1, loop.TARGET: np.inf}, paths, seed
-        )
-        self.states, self.labels = model.states, [flow.label for flow in model.flows]
-        self.stoichiometry, self.changes, self.times = model.stoichiometry, changes_of(model), times
-        plan = self.plan
-        self.fresh[section(plan.tally_row, plan.tallies)][plan.integrals :] = -np.inf
+        plan = code.plan
+        peaks = (plan.tally_row + k * LANES for k in range(plan.integrals, plan.tallies))
+        firsts = {loop.WINDOW: 1, loop.TARGET: np.inf} | dict.fromkeys(peaks, -np.inf)
+        super().__init__(code, {**inputs, **clocks, **firsts}, paths, seed)
+        self.states, self.stoichiometry, self.times = model.states, model.stoichiometry, times
+        self.labels, self.changes, self.largest_change = _flows_of(model)
+        # A round costs in proportion to its rows, so a small model can start at a faster pace.
+        self.rounds *= max(2048 // len(self.fresh), 1)
+        if paths > 1:
+            fire = firing_source(model, plan.rate_row, thinning="ceiling" in code.sources)
+            self.sources = code.sources | {"fire": fire}
         per_time = [((plan.states, len(times)), np.int64), ((plan.tallies, len(times)), np.float64)]
         self.outputs = [*per_time, ((), np.float64), ((), np.bool_), ((), np.int64)]
 
     def fill(self, arrays: Arrays, report: Report, log: Array | None = None) -> None:
-        work, cursor = aligned_zeros(len(self.fresh), LANES), np.zeros(3 + LANES, np.int64)
-        offsets = self.changes[:, 0].searchsorted(np.arange(self.plan.flows + 1))
+        work, cursor = aligned_zeros(len(self.fresh), LANES), np.zeros(3, np.int64)
         # Copies, because arrays that came from another process may be read-only.
-        shared = (self.key, self.fresh, self.varied, self.own, self.changes, offsets, self.times)
-        tables = loop.Tables(*(table.copy() for table in shared))
+        shared = (self.key, self.fresh, self.varied, self.own, *self.changes, self.times)
+        tables = loop.Tables(*[t if t.flags.writeable else t.copy() for t in shared])
         arguments = (loop.Records(*arrays), work, np.empty((0, 2)) if log is None else log, cursor)
         while (status := self.advance(loop.advance, self.plan, tables, *arguments)) == loop.RUNNING:
             lanes, begun = cursor[:2]
             elapsed = work[section(loop.NOW), :lanes] - self.times[0]
             report(begun - lanes + elapsed.sum() / (self.times[-1] - self.times[0] or 1))
+        if status == loop.BAD_VALUE and len(self.own) > 1:
+            # Only a path that runs alone notes its last flow, which the complaint may name.
+            self.part(int(work[loop.PATH // LANES, cursor[2]]), 1).result()
         if status != loop.FINISHED:
             raise SolverError(self._complaint(status, work[:, cursor[2]]))
 
@@ -111,76 +115,8 @@ class ChainJob(Job):
 
 
 @lru_cache(maxsize=256)
-def chain_code(
-    states: tuple[sp.Symbol, ...],
-    parameters: tuple[sp.Symbol, ...],
-    rates: tuple[sp.Expr, ...],
-    stop: sp.Expr,
-    integrals: tuple[sp.Expr, ...],
-    peaks: tuple[sp.Expr, ...],
-) -> Code:
-    """Lay out the workspace and write the sources. A path stops where ``stop`` is 1."""
-    tallies = integrals + peaks
-    rows = Rows(loop.STATES)
-    rows.hold(states)
-    rows.hold(parameters)
-    plan = loop.Plan(
-        states=len(states),
-        flows=len(rates),
-        integrals=len(integrals),
-        tallies=len(tallies),
-        tally_row=rows.take(len(tallies)),
-        observed_row=rows.take(len(tallies)),
-        rate_row=rows.take(len(rates)),
-    )
-
-    writer = Writer(rows.of | {TIME: loop.NEXT})
-    writer.store_all(plan.rate_row, rates)
-    writer.store_all(plan.observed_row, tallies)
-    writer.store(loop.TOTAL, total := writer.total(map(writer.value, rates)))
-    writer.store(loop.LEAST, writer.least(*map(writer.value, states + rates)))
-    writer.store(loop.STOPPED, writer.value(stop))
-    absorbed, sources = f"{total} == 0", {}
-    if any(rate.has(TIME) for rate in rates):
-        absorbed = _joined(writer, "&", [_always_zero(writer, rate) for rate in rates])
-        sources["ceiling"] = _ceiling(rates, rows)
-    writer.store(loop.ENDED, f"select({absorbed}, 1.0, {writer.value(stop)})")
-    return Code(plan, rows, sources | {"rates": writer.source()})
-
-
-def _always_zero(writer: Writer, e: sp.Expr) -> str:
-    """Write a test that the state makes ``e`` zero at all times. Zero for now does not absorb."""
-    if not e.has(TIME):
-        return writer.let(f"{writer.value(e)} == 0")
-    if e.is_Mul or e.func in (sp.Add, sp.Min, sp.Max, sp.Abs):
-        parts = [_always_zero(writer, part) for part in e.args]
-        return _joined(writer, "|" if e.is_Mul else "&", parts)
-    if e.is_Pow and e.exp.is_positive:
-        return _always_zero(writer, e.base)
-    if not isinstance(e, sp.Piecewise):
-        return "False"
-    rest = "True"
-    for piece, condition in reversed(e.args):
-        own = _always_zero(writer, piece)
-        if condition.has(TIME):
-            rest = writer.let(f"{own} & {rest}")
-        else:
-            holds = writer.value(condition)
-            rest = writer.let(f"({holds} & {own}) | ((not {holds}) & {rest})")
-    return rest
-
-
-def _joined(writer: Writer, operator: str, tests: list[str]) -> str:
-    return reduce(lambda a, b: writer.let(f"{a} {operator} {b}"), tests)
-
-
-def _ceiling(rates: tuple[sp.Expr, ...], rows: Rows) -> str:
-    writer = IntervalWriter(rows.of)
-    writer.window(loop.NOW, loop.NEXT)
-    # Bounding the size, not the value, makes the loop sample a negative rate and report it.
-    sizes = [
-        writer.magnitude(writer.bounds(rate)) if rate.has(TIME) else f"abs({writer.value(rate)})"
-        for rate in rates
-    ]
-    writer.store(loop.CEILING, writer.total(sizes))
-    return writer.source()
+def _flows_of(model: Model) -> tuple[list[str], Arrays, float]:
+    """Return the flows' labels, their changes with the offsets of each flow, and the largest."""
+    changes = changes_of(model)
+    offsets = changes[:, 0].searchsorted(np.arange(len(model.flows) + 1))
+    return [flow.label for flow in model.flows], (changes, offsets), float(abs(changes[:, 2]).max())

@@ -11,7 +11,15 @@ import numpy as np
 
 from stochepi.solvers.kernels import BATCH, LANES
 from stochepi.solvers.kernels.elementary import EXP_SERIES, exp, joined_log, split_log
-from stochepi.solvers.kernels.machine import call, inlined, pointer, polynomial, select, updated
+from stochepi.solvers.kernels.machine import (
+    call,
+    highest_bit,
+    inlined,
+    pointer,
+    polynomial,
+    select,
+    updated,
+)
 from stochepi.solvers.kernels.streams import STREAM_ROWS, exponential, start_stream, uniform
 
 STREAM = 0
@@ -20,7 +28,7 @@ STREAM = 0
     NOW,
     NEXT,  # time of the event on offer
     TARGET,  # picks the flow; at or above the total rate, it picks none
-    CHOSEN,  # index of the last flow picked; past the last flow if none was
+    CHOSEN,  # on a lane that runs alone, the last flow picked; past the last flow if none was
     EVENTS,
     LAST_EVENT,  # under thinning; otherwise every offer is an event, and this is NOW
     SLOT,  # index of the next output time
@@ -29,14 +37,14 @@ STREAM = 0
     CEILING,  # that bound on their total
     LEAPS,  # instants passed over because no bound held across them
     TOTAL,
-    LEAST,  # the smallest state or rate
-    STOPPED,  # 1 where the caller's condition holds
-    ENDED,  # 1 there, and where no flow can ever happen
+    STATUS,  # a lane that is not RUNNING is flagged
     SCRATCH,
     STATES,  # the model's own rows start here
-) = range(STREAM_ROWS * LANES, (STREAM_ROWS + 18) * LANES, LANES)
+) = range(STREAM_ROWS * LANES, (STREAM_ROWS + 16) * LANES, LANES)
 
-RUNNING, FINISHED, BAD_VALUE, TOO_MANY_EVENTS, UNBOUNDED = range(5)
+# A path has STOPPED where the caller's condition holds, and is ABSORBED where no flow can happen.
+RUNNING, FINISHED, STOPPED, ABSORBED, BAD_VALUE, TOO_MANY_EVENTS, UNBOUNDED = range(7)
+MASK_BITS = 64
 EXPREL_SERIES = EXP_SERIES[1:]
 EXPREL_RANGE = 0.25
 LONGEST_WINDOW = 1e100
@@ -57,6 +65,7 @@ class Plan(NamedTuple):
     discount: float = 0.0
     rates: int = 0  # addresses of the generated functions
     ceiling: int = 0  # zero where no rate depends on time
+    fire: int = 0  # zero where there is one path
     first_path: int = 0
 
 
@@ -93,37 +102,37 @@ def advance(
     rows receives the time and flow of each event on the first lane.
     """
     work, lanes, begun, paths = pointer(workspace), cursor[0], cursor[1], len(out.events)
-    flags, times = pointer(cursor), tables.times
+    times = tables.times
     while lanes < BATCH and begun < paths:
-        _begin(work, lanes, begun, plan, tables)
+        _begin(work, lanes, begun, plan, tables, out)
         lanes, begun = lanes + 1, begun + 1
 
     for _ in range(rounds):
         # Told that there is one lane, the compiler drops the loops and keeps values in registers.
         if lanes == 1:
-            flagged = _look_ahead(work, 1, plan, times[-1], flags)
+            _look_ahead(work, 1, plan, times[-1])
         else:
-            flagged = _look_ahead(work, lanes, plan, times[-1], flags)
+            _look_ahead(work, lanes, plan, times[-1])
         # From the last lane down, so that a lane moved into a gap has had its turn.
-        i = lanes
-        while flagged:
-            i -= 1
-            while i >= 4 and not flags[i] | flags[1 + i] | flags[2 + i] | flags[3 + i]:
-                i -= 4
-            while not flags[3 + i]:
-                i -= 1
-            flagged -= 1
-            status = _attend(work, i, plan, out, times)
-            if status > FINISHED:
-                cursor[2] = i
-                return status
-            if status == FINISHED and begun < paths:
-                _begin(work, i, begun, plan, tables)
-                begun += 1
-            elif status == FINISHED:
-                lanes -= 1
-                for row in range(0, len(tables.fresh) * LANES, LANES):
-                    work[row + i] = work[row + lanes]
+        for first in range((lanes - 1) & -MASK_BITS, -1, -MASK_BITS):
+            if lanes == 1:
+                flags = _flags(work, 0, 1, plan)
+            else:
+                flags = _flags(work, first, min(lanes - first, MASK_BITS), plan)
+            while flags:
+                i = first + highest_bit(flags)
+                flags ^= 1 << (i - first)
+                status = _attend(work, i, plan, out, times)
+                if status > FINISHED:
+                    cursor[2] = i
+                    return status
+                if status == FINISHED and begun < paths:
+                    _begin(work, i, begun, plan, tables, out)
+                    begun += 1
+                elif status == FINISHED:
+                    lanes -= 1
+                    for row in range(0, len(tables.fresh) * LANES, LANES):
+                        work[row + i] = work[row + lanes]
         if lanes == 0:
             return FINISHED
 
@@ -132,7 +141,7 @@ def advance(
         if lanes == 1:
             _fire_alone(work, plan, tables.changes, tables.offsets)
         else:
-            _fire(work, lanes, plan, tables.changes)
+            call(plan.fire, work, 0, lanes)
         if len(log) and work[CHOSEN] < plan.flows:
             log[int(work[EVENTS]) - 1, 0] = work[NOW]
             log[int(work[EVENTS]) - 1, 1] = work[CHOSEN]
@@ -141,7 +150,7 @@ def advance(
 
 
 @inlined
-def _begin(work: Any, i: int, path: int, plan: Plan, tables: Tables) -> None:
+def _begin(work: Any, i: int, path: int, plan: Plan, tables: Tables, out: Records) -> None:
     fresh = pointer(tables.fresh)
     for row in range(STREAM_ROWS, plan.rate_row // LANES):
         work[row * LANES + i] = fresh[row]
@@ -149,11 +158,15 @@ def _begin(work: Any, i: int, path: int, plan: Plan, tables: Tables) -> None:
         work[tables.varied[k] + i] = tables.own[path, k]
     work[PATH + i] = path
     start_stream(work, STREAM + i, pointer(tables.key), plan.first_path + path, 0)
+    if not plan.tallies:  # Nothing need be evaluated for the first record, so it costs no flag.
+        for s in range(plan.states):
+            out.counts[path, s, 0] = work[STATES + s * LANES + i]
+        work[SLOT + i], work[DUE + i] = 1, tables.times[min(1, len(tables.times) - 1)]
 
 
 @inlined
-def _look_ahead(work: Any, lanes: int, plan: Plan, horizon: float, flags: Any) -> int:
-    """Offer each lane an event, then flag and count those that need attention."""
+def _look_ahead(work: Any, lanes: int, plan: Plan, horizon: float) -> None:
+    """Offer each lane an event, and note the peaks of its present state."""
     if plan.ceiling:
         _offer_by_thinning(work, lanes, plan, horizon)
     else:
@@ -163,14 +176,18 @@ def _look_ahead(work: Any, lanes: int, plan: Plan, horizon: float, flags: Any) -
         for i in range(lanes):
             x = work[seen + i]
             work[peak + i] = updated((x > work[peak + i]) | (x != x), x, work[peak + i])
-    flagged = 0
-    for i in range(lanes):
-        calm = (work[NEXT + i] < work[DUE + i]) & (work[ENDED + i] == 0)
-        calm &= (work[LEAST + i] >= 0) & (work[TOTAL + i] < inf)
-        calm &= (work[EVENTS + i] <= plan.max_events) & (work[WINDOW + i] > 0)
-        flags[3 + i] = not calm
-        flagged += not calm
-    return flagged
+
+
+@inlined
+def _flags(work: Any, first: int, count: int, plan: Plan) -> int:
+    """Set a bit for each lane that needs attention, of ``count`` from ``first``."""
+    flags = 0
+    for bit in range(count):
+        i = first + bit
+        calm = (work[NEXT + i] < work[DUE + i]) & (work[STATUS + i] == RUNNING)
+        calm &= work[EVENTS + i] <= plan.max_events
+        flags |= (not calm) << bit
+    return flags
 
 
 @inlined
@@ -193,7 +210,6 @@ def _offer_by_thinning(work: Any, lanes: int, plan: Plan, horizon: float) -> Non
 
     The window halves after an offer is turned down, and doubles when it passes with no offer.
     If the shortest possible window has no bound, the lane leaps it and checks the rates beyond.
-    A window of zero says that the lane cannot go on.
     """
     for i in range(lanes):
         end = work[NOW + i] + work[WINDOW + i]
@@ -212,25 +228,22 @@ def _offer_by_thinning(work: Any, lanes: int, plan: Plan, horizon: float) -> Non
     for i in range(lanes):
         window = work[WINDOW + i] * select(work[TARGET + i] < work[TOTAL + i], 1, work[SCRATCH + i])
         hopeful = (window < LONGEST_WINDOW) & (work[LEAPS + i] < MOST_LEAPS)
-        work[WINDOW + i] = select(hopeful, window, 0.0)
+        settled = (hopeful & (window > 0)) | (work[STATUS + i] != RUNNING)
+        work[WINDOW + i], work[STATUS + i] = window, updated(settled, work[STATUS + i], UNBOUNDED)
 
 
 @inlined
 def _attend(work: Any, i: int, plan: Plan, out: Records, times: np.ndarray) -> int:
     """Check one lane, and record it at every output time that comes before its next event."""
-    stopped = work[STOPPED + i] != 0
-    if not (work[LEAST + i] >= 0 and work[TOTAL + i] < inf):
-        # The rates of a path that has stopped do not matter.
-        fine = stopped
-        for s in range(plan.states):
-            fine &= work[STATES + s * LANES + i] >= 0
-        if not fine:
-            return BAD_VALUE
-    if work[EVENTS + i] > plan.max_events:
+    status = work[STATUS + i]
+    stopped, ended = status == STOPPED, status != RUNNING
+    # The rates of a path that has stopped do not matter, but its states do.
+    for s in range(plan.states if stopped else 0):
+        status = select(work[STATES + s * LANES + i] < 0, BAD_VALUE, status)
+    if status != BAD_VALUE and work[EVENTS + i] > plan.max_events:
         return TOO_MANY_EVENTS
-    ended = work[ENDED + i] != 0
-    if work[WINDOW + i] == 0 and not ended:
-        return UNBOUNDED
+    if status >= BAD_VALUE:
+        return int(status)
 
     path, slot, now = int(work[PATH + i]), int(work[SLOT + i]), work[NOW + i]
     while slot < len(times) and (ended or times[slot] <= work[NEXT + i]):
@@ -273,34 +286,8 @@ def _integrate(work: Any, lanes: int, plan: Plan, start: float) -> None:
 
 
 @inlined
-def _fire(work: Any, lanes: int, plan: Plan, changes: np.ndarray) -> None:
-    """Pick the flow whose share of the total holds the target, and apply it."""
-    for i in range(lanes if plan.ceiling else 0):
-        fires = work[TARGET + i] < work[TOTAL + i]
-        work[LAST_EVENT + i] = updated(fires, work[NEXT + i], work[LAST_EVENT + i])
-    for i in range(lanes):
-        fires = work[TARGET + i] < work[TOTAL + i]
-        work[NOW + i] = work[NEXT + i]
-        work[EVENTS + i] += select(fires, 1.0, 0.0)
-        work[SCRATCH + i] = first = work[plan.rate_row + i]
-        beyond_first = select(first <= work[TARGET + i], 1.0, 0.0)
-        work[CHOSEN + i] = select(fires, beyond_first, plan.flows)
-    for flow in range(1, plan.flows - 1):
-        rate = plan.rate_row + flow * LANES
-        for i in range(lanes):
-            so_far = work[SCRATCH + i] + work[rate + i]
-            work[SCRATCH + i] = so_far
-            work[CHOSEN + i] += select(so_far <= work[TARGET + i], 1.0, 0.0)
-    for entry in range(len(changes)):
-        picked, change = float(changes[entry, 0]), float(changes[entry, 2])
-        state = STATES + changes[entry, 1] * LANES
-        for i in range(lanes):
-            work[state + i] += select(work[CHOSEN + i] == picked, change, 0.0)
-
-
-@inlined
 def _fire_alone(work: Any, plan: Plan, changes: np.ndarray, offsets: np.ndarray) -> None:
-    """Do as `_fire` on the first lane. One path can afford to branch, and skip the other flows."""
+    """Do as `plan.fire` on the first lane. One path can afford to branch, and skip other flows."""
     work[NOW], work[CHOSEN] = work[NEXT], plan.flows
     if work[TARGET] < work[TOTAL]:
         flow, so_far = 0, work[plan.rate_row]

@@ -32,6 +32,16 @@ def from_bits(_: Any, bits: Any) -> Any:
 
 
 @intrinsic
+def highest_bit(_: Any, bits: Any) -> Any:
+    """Return the place of the highest bit that is set, from 0 to 63."""
+
+    def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        return builder.sub(args[0].type(63), builder.ctlz(args[0], ir.IntType(1)(0)))
+
+    return types.int64(types.int64), emit
+
+
+@intrinsic
 def select(_: Any, condition: Any, yes: Any, no: Any) -> Any:
     """Return ``yes if condition else no``."""
     signature = types.float64(types.boolean, types.float64, types.float64)

@@ -59,7 +59,8 @@ class Job(ABC):
     def part(self, first: int, paths: int) -> Self:
         """Return the job that runs only these paths."""
         part = copy.copy(self)
-        part.plan, part.own = self.plan._replace(first_path=first), self.own[first : first + paths]
+        part.plan = self.plan._replace(first_path=self.plan.first_path + first)
+        part.own = self.own[first : first + paths]
         return part
 
     def advance(self, loop: Callable[..., int], plan: Any, *arguments: Any) -> int:
