@@ -119,6 +119,8 @@ def parameter_vector(names: Sequence[str], params: Values) -> Array:
 def parameters_by_name(names: Sequence[str], params: Mapping[str, Any]) -> dict[str, Any]:
     """Return `params`, refusing any of `names` that is missing and any that no rate uses."""
     given = by_name(params, "The parameters", names)
+    if given.keys() == set(names):
+        return given
     missing = [name for name in names if name not in given]
     unused = [name for name in given if name not in names]
     faults = []
@@ -132,9 +134,7 @@ def parameters_by_name(names: Sequence[str], params: Mapping[str, Any]) -> dict[
         if name in CONSTANTS:
             hint = f"In a rate, {name} has a fixed meaning; choose another name."
         faults.append(f"The model does not use the parameter {name!r}. {hint}")
-    if faults:
-        raise InputError(" ".join(faults))
-    return given
+    raise InputError(" ".join(faults))
 
 
 def time_grid(times: ArrayLike, *, open_ended: bool = False) -> Array:

@@ -105,7 +105,7 @@ def gillespie(
             f"A Markov chain counts individuals, so the start of {state.name!r} must be a whole "
             f"number of at most {LARGEST_START:g}, not"
         )
-        arguments.refuse((np.floor(count) != count) | (count > LARGEST_START), count, complaint)
+        arguments.refuse(np.floor(np.minimum(count, LARGEST_START)) != count, count, complaint)
     areas = arguments.named_formulas(model, integrals, "integrals")
     highs = arguments.named_formulas(model, peaks, "peaks")
     names = arguments.distinct_names(model.states, areas, highs)
@@ -123,15 +123,15 @@ def gillespie(
     from stochepi.solvers.kernels.chain_code import chain_code
     from stochepi.solvers.kernels.chain_job import ChainJob
 
-    formulas = (model.rates, stopped, tuple(areas.values()), tuple(highs.values()))
-    code = chain_code(model.symbols, tuple(values), *formulas)
+    code = chain_code(model, tuple(values), stopped, tuple(areas.values()), tuple(highs.values()))
     code = code._replace(plan=code.plan._replace(discount=discount, max_events=float(max_events)))
     job = ChainJob(model, code, x | values, paths, seed, grid)
     counts, tallies, end_time, ended, event_count = run_paths(job, threads, executor)
     at_risk = LARGEST_START + job.largest_change * max_events > LARGEST_COUNT
     if at_risk and counts[:, :, 0].max() + job.largest_change * event_count.max() > LARGEST_COUNT:
         raise SolverError(f"A count may have passed {LARGEST_COUNT:.0e}, and be no longer exact.")
-    columns = dict(zip(names, [*counts.swapaxes(0, 1), *tallies.swapaxes(0, 1)], strict=True))
+    tables = [table[:, k] for table in (counts, tallies) for k in range(table.shape[1])]
+    columns = dict(zip(names, tables, strict=True))
     for name in (*areas, *highs):
         if np.isnan(columns[name]).any():
             raise InputError(f"The formula of {name!r} is undefined in a state that was reached.")

@@ -142,7 +142,7 @@ def test_a_result_becomes_a_table(sir):
 @pytest.mark.parametrize("arrivals", ["3", "3 + cos(t)"], ids=["direct", "thinning"])
 @pytest.mark.parametrize("times", [[0], [0, 1, 2]], ids=["start", "run"])
 def test_a_path_among_many_fires_as_it_does_alone(arrivals, times):
-    # Many paths fire by arithmetic on every flow, and one path by looking up its own.
+    # A run fires by arithmetic on every flow, and a replay by looking up the one picked.
     flows = [
         Flow("A", "B", "never * A"),
         Flow(None, {"A": 3}, arrivals),

@@ -57,11 +57,12 @@ def flip_a_bit(content):
 @pytest.mark.parametrize("damage", [flip_a_bit, lambda content: content[:-9]], ids=["bit", "cut"])
 def test_a_damaged_file_is_replaced(forget, tmp_path, pattern, damage):
     expected = arrivals()
-    [file] = tmp_path.rglob(pattern)
-    file.write_bytes(damaged := damage(file.read_bytes()))
+    damaged = {file: damage(file.read_bytes()) for file in tmp_path.rglob(pattern)}
+    for file, content in damaged.items():
+        file.write_bytes(content)
     forget()
     assert arrivals() == expected
-    assert file.read_bytes() != damaged
+    assert damaged and all(file.read_bytes() != content for file, content in damaged.items())
     healed = compiled_files(tmp_path)
     forget()
     assert arrivals() == expected and compiled_files(tmp_path) == healed
@@ -96,8 +97,8 @@ def test_names_never_reach_the_generated_code(forget, tmp_path):
     model = Model(["work", "lambda"], [Flow("work", "lambda", "count * work * β")])
     result = gillespie(model, {"work": 3}, {"count": 1, "β": 1}, [0, 99], seed=1)
     assert result.final["lambda"][0] == 3
-    [file] = tmp_path.rglob("kernel.py")
-    assert "lambda" not in file.read_text() and "β" not in file.read_text()
+    code = "".join(file.read_text() for file in tmp_path.rglob("kernel.py"))
+    assert code and "lambda" not in code and "β" not in code
 
 
 @pytest.mark.slow
@@ -112,4 +113,4 @@ def test_processes_share_a_folder_and_later_ones_compile_nothing(tmp_path):
     assert [int(process.communicate()[0]) for process in rivals] == [arrivals()] * 2
     files = compiled_files(tmp_path)
     assert int(start().communicate()[0]) == arrivals()
-    assert len(files) == 4 and compiled_files(tmp_path) == files
+    assert len(files) == 6 and compiled_files(tmp_path) == files

@@ -160,6 +160,15 @@ def test_an_overdraft_on_one_path_of_many_names_that_path_and_its_flow(threads, 
         chain(model, params={"r": rates}, paths=300, threads=threads, stop=stop)
 
 
+@pytest.mark.parametrize("rate", ["r", "r * (X + 1)", "r * X", "r * X**-1"])
+@pytest.mark.parametrize("paths", [1, 9])
+def test_an_overdraft_is_seen_whatever_the_rate(rate, paths):
+    # Five can be taken one at a time in proportion to the count, but not two at a time.
+    model = Model(["X"], [Flow({"X": 2}, None, rate, name="pairs")])
+    with pytest.raises(SolverError, match="Flow pairs would take X below zero"):
+        chain(model, times=[0, np.inf], paths=paths)
+
+
 def test_an_explosion_meets_the_limit_on_events():
     explosive = Model(["X"], [Flow("X", {"X": 2}, "r * X**2")])
     with pytest.raises(SolverError, match=r"limit of 20,000,000 events .* may explode"):

@@ -15,15 +15,14 @@ from stochepi.solvers.kernels.intervals import IntervalWriter
 
 @lru_cache(maxsize=256)
 def chain_code(
-    states: tuple[sp.Symbol, ...],
+    model: Model,
     parameters: tuple[sp.Symbol, ...],
-    rates: tuple[sp.Expr, ...],
     stop: sp.Expr,
     integrals: tuple[sp.Expr, ...],
     peaks: tuple[sp.Expr, ...],
 ) -> Code:
     """Lay out the workspace and write the sources. A path stops where ``stop`` is 1."""
-    tallies = integrals + peaks
+    states, rates, tallies = model.symbols, model.rates, integrals + peaks
     rows = Rows(loop.STATES)
     rows.hold(states)
     rows.hold(parameters)
@@ -45,15 +44,28 @@ def chain_code(
     if any(rate.has(TIME) for rate in rates):
         absorbed = _joined(writer, "&", [_always_zero(writer, rate) for rate in rates])
         sources["ceiling"] = _ceiling(rates, rows)
-    sound = f"({writer.least(*map(writer.value, states + rates))} >= 0) & ({total} < inf)"
+    least = writer.least(*map(writer.value, (*_overdrawable(model), *rates)))
+    sound = f"({least} >= 0) & ({total} < inf)"
     status = f"select({absorbed}, {loop.ABSORBED}, {loop.RUNNING})"
     status = f"select({sound}, {status}, {loop.BAD_VALUE})"
     writer.store(loop.STATUS, f"select({writer.value(stop)} != 0, {loop.STOPPED}, {status})")
-    return Code(plan, rows, sources | {"rates": writer.source()})
+    fire = _fire(model, plan.rate_row, thinning="ceiling" in sources)
+    return Code(plan, rows, sources | {"rates": writer.source(), "fire": fire})
 
 
-@lru_cache(maxsize=256)
-def firing_source(model: Model, rate_row: int, thinning: bool) -> str:
+def _overdrawable(model: Model) -> list[sp.Symbol]:
+    """List the states to watch. A flow that takes one, at a multiple of the count, stops at 0."""
+    return [
+        state
+        for state, changes in zip(model.symbols, model.stoichiometry, strict=True)
+        if any(
+            changes[flow] < -1 or state not in sp.Mul.make_args(model.rates[flow])
+            for flow in (changes < 0).nonzero()[0]
+        )
+    ]
+
+
+def _fire(model: Model, rate_row: int, thinning: bool) -> str:
     """Write the function that applies the flow whose share of the total holds the target."""
     writer = Writer({})
     target, now = writer.load(loop.TARGET), writer.load(loop.NEXT)

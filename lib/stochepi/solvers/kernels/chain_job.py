@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -13,7 +13,6 @@ from stochepi.model import Model
 from stochepi.model.inputs import Array
 from stochepi.solvers.kernels import LANES
 from stochepi.solvers.kernels import chain_loop as loop
-from stochepi.solvers.kernels.chain_code import firing_source
 from stochepi.solvers.kernels.codegen import Code, changes_of
 from stochepi.solvers.kernels.workspace import Arrays, Job, Report, aligned_zeros, section
 from stochepi.solvers.running import require_memory
@@ -43,9 +42,8 @@ class ChainJob(Job):
         self.labels, self.changes, self.largest_change = _flows_of(model)
         # A round costs in proportion to its rows, so a small model can start at a faster pace.
         self.rounds *= max(2048 // len(self.fresh), 1)
-        if paths > 1:
-            fire = firing_source(model, plan.rate_row, thinning="ceiling" in code.sources)
-            self.sources = code.sources | {"fire": fire}
+        if paths == 1 and plan.flows > loop.FEW_FLOWS:
+            self._without_fire()
         per_time = [((plan.states, len(times)), np.int64), ((plan.tallies, len(times)), np.float64)]
         self.outputs = [*per_time, ((), np.float64), ((), np.bool_), ((), np.int64)]
 
@@ -59,9 +57,9 @@ class ChainJob(Job):
             lanes, begun = cursor[:2]
             elapsed = work[section(loop.NOW), :lanes] - self.times[0]
             report(begun - lanes + elapsed.sum() / (self.times[-1] - self.times[0] or 1))
-        if status == loop.BAD_VALUE and len(self.own) > 1:
-            # Only a path that runs alone notes its last flow, which the complaint may name.
-            self.part(int(work[loop.PATH // LANES, cursor[2]]), 1).result()
+        if status == loop.BAD_VALUE and "fire" in self.sources:
+            # Meet the fault again, in the way that can name the last flow.
+            self.part(int(work[loop.PATH // LANES, cursor[2]]), 1)._without_fire().result()
         if status != loop.FINISHED:
             raise SolverError(self._complaint(status, work[:, cursor[2]]))
 
@@ -71,7 +69,7 @@ class ChainJob(Job):
 
         size = 24.0 * events * (len(self.states) + 2)
         require_memory(size, f"A table of {events:,} events", "Use output times instead.")
-        log, alone = np.empty((events, 2)), self.part(path, 1)
+        log, alone = np.empty((events, 2)), self.part(path, 1)._without_fire()
         alone.fill(alone.allocate(), lambda _: None, log)
         flows, lane = log[:, 1].astype(int), self.fresh.copy()
         lane[self.varied // LANES] = self.own[path]
@@ -82,6 +80,11 @@ class ChainJob(Job):
         labels = np.array([*self.labels, "start"], dtype=object)[np.append(-1, flows)]
         table.insert(len(self.states), "flow", labels, allow_duplicates=True)
         return table
+
+    def _without_fire(self) -> Self:
+        """Leave the job's one path to the loop's own firing, which notes each flow."""
+        self.sources = {name: text for name, text in self.sources.items() if name != "fire"}
+        return self
 
     def _complaint(self, status: int, lane: Array) -> str:
         now, offer, path, chosen = (

@@ -28,7 +28,7 @@ STREAM = 0
     NOW,
     NEXT,  # time of the event on offer
     TARGET,  # picks the flow; at or above the total rate, it picks none
-    CHOSEN,  # on a lane that runs alone, the last flow picked; past the last flow if none was
+    CHOSEN,  # the last flow that `_fire_alone` picked; past the last flow if none was
     EVENTS,
     LAST_EVENT,  # under thinning; otherwise every offer is an event, and this is NOW
     SLOT,  # index of the next output time
@@ -45,6 +45,7 @@ STREAM = 0
 # A path has STOPPED where the caller's condition holds, and is ABSORBED where no flow can happen.
 RUNNING, FINISHED, STOPPED, ABSORBED, BAD_VALUE, TOO_MANY_EVENTS, UNBOUNDED = range(7)
 MASK_BITS = 64
+FEW_FLOWS = 8  # Up to here, a lone path loses more to a wrong branch than it saves.
 EXPREL_SERIES = EXP_SERIES[1:]
 EXPREL_RANGE = 0.25
 LONGEST_WINDOW = 1e100
@@ -65,7 +66,7 @@ class Plan(NamedTuple):
     discount: float = 0.0
     rates: int = 0  # addresses of the generated functions
     ceiling: int = 0  # zero where no rate depends on time
-    fire: int = 0  # zero where there is one path
+    fire: int = 0  # zero to leave a lone path to `_fire_alone`
     first_path: int = 0
 
 
@@ -106,6 +107,11 @@ def advance(
     while lanes < BATCH and begun < paths:
         _begin(work, lanes, begun, plan, tables, out)
         lanes, begun = lanes + 1, begun + 1
+    # A round adds at most one event to a lane, so most calls need not watch the limit.
+    near_limit = False
+    for i in range(lanes):
+        near_limit |= work[EVENTS + i] + rounds > plan.max_events
+    limit = plan.max_events if near_limit else inf
 
     for _ in range(rounds):
         # Told that there is one lane, the compiler drops the loops and keeps values in registers.
@@ -116,9 +122,9 @@ def advance(
         # From the last lane down, so that a lane moved into a gap has had its turn.
         for first in range((lanes - 1) & -MASK_BITS, -1, -MASK_BITS):
             if lanes == 1:
-                flags = _flags(work, 0, 1, plan)
+                flags = _flags(work, 0, 1, limit)
             else:
-                flags = _flags(work, first, min(lanes - first, MASK_BITS), plan)
+                flags = _flags(work, first, min(lanes - first, MASK_BITS), limit)
             while flags:
                 i = first + highest_bit(flags)
                 flags ^= 1 << (i - first)
@@ -138,10 +144,10 @@ def advance(
 
         if plan.integrals:
             _integrate(work, lanes, plan, times[0])
-        if lanes == 1:
-            _fire_alone(work, plan, tables.changes, tables.offsets)
-        else:
+        if plan.fire and (lanes > 1 or plan.flows <= FEW_FLOWS):
             call(plan.fire, work, 0, lanes)
+        else:
+            _fire_alone(work, plan, tables.changes, tables.offsets)
         if len(log) and work[CHOSEN] < plan.flows:
             log[int(work[EVENTS]) - 1, 0] = work[NOW]
             log[int(work[EVENTS]) - 1, 1] = work[CHOSEN]
@@ -179,29 +185,31 @@ def _look_ahead(work: Any, lanes: int, plan: Plan, horizon: float) -> None:
 
 
 @inlined
-def _flags(work: Any, first: int, count: int, plan: Plan) -> int:
+def _flags(work: Any, first: int, count: int, limit: float) -> int:
     """Set a bit for each lane that needs attention, of ``count`` from ``first``."""
     flags = 0
     for bit in range(count):
         i = first + bit
         calm = (work[NEXT + i] < work[DUE + i]) & (work[STATUS + i] == RUNNING)
-        calm &= work[EVENTS + i] <= plan.max_events
         flags |= (not calm) << bit
+    for bit in range(count if limit < inf else 0):
+        flags |= (work[EVENTS + first + bit] > limit) << bit
     return flags
 
 
 @inlined
 def _offer(work: Any, lanes: int, plan: Plan) -> None:
-    """Offer each lane an event after an exponential wait. Three short loops beat one long one."""
+    """Offer each lane an event after an exponential wait. Four short loops beat one long one."""
     call(plan.rates, work, 0, lanes)
     for i in range(lanes):
         work[NEXT + i] = uniform(work, STREAM + i)
-        work[TARGET + i] = uniform(work, STREAM + i) * work[TOTAL + i]
     for i in range(lanes):
         work[NEXT + i], work[SCRATCH + i] = split_log(work[NEXT + i])
     for i in range(lanes):
-        wait = -joined_log(work[NEXT + i], work[SCRATCH + i]) / work[TOTAL + i]
-        work[NEXT + i] = work[NOW + i] + wait
+        work[NEXT + i] = joined_log(work[NEXT + i], work[SCRATCH + i])
+    for i in range(lanes):
+        work[TARGET + i] = uniform(work, STREAM + i) * work[TOTAL + i]
+        work[NEXT + i] = work[NOW + i] - work[NEXT + i] / work[TOTAL + i]
 
 
 @inlined
