@@ -94,7 +94,7 @@ def by_name(values: Any, what: str, names: Sequence[str] = ()) -> dict[str, Any]
     """Return a mapping with its keys spelt as in `names`; `what` names it in the error."""
     if not hasattr(values, "keys"):
         raise InputError(f"{what} must be a dictionary from names to numbers, not {values!r}.")
-    if (given := dict(values)).keys() <= set(names):
+    if (given := dict(values)).keys() <= set(names):  # A filter comes this way at every step.
         return given
     # Python respells some letters in dict(µ=1), and leaves them alone in a string.
     spelling = {normalize("NFKC", name): name for name in names} | {name: name for name in names}

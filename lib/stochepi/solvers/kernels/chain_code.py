@@ -9,7 +9,7 @@ from stochepi.model import Model
 from stochepi.model.expressions import TIME
 from stochepi.solvers.kernels import LANES
 from stochepi.solvers.kernels import chain_loop as loop
-from stochepi.solvers.kernels.codegen import Code, Rows, Writer
+from stochepi.solvers.kernels.codegen import Code, Rows, Writer, changes_of
 from stochepi.solvers.kernels.intervals import IntervalWriter
 
 
@@ -55,14 +55,12 @@ def chain_code(
 
 def _overdrawable(model: Model) -> list[sp.Symbol]:
     """List the states to watch. A flow that takes one, at a multiple of the count, stops at 0."""
-    return [
-        state
-        for state, changes in zip(model.symbols, model.stoichiometry, strict=True)
-        if any(
-            changes[flow] < -1 or state not in sp.Mul.make_args(model.rates[flow])
-            for flow in (changes < 0).nonzero()[0]
-        )
-    ]
+    unguarded = set()
+    for flow, state, change in changes_of(model):
+        proportional = model.symbols[state] in sp.Mul.make_args(model.rates[flow])
+        if change < (-1 if proportional else 0):
+            unguarded.add(state)
+    return [model.symbols[state] for state in sorted(unguarded)]
 
 
 def _fire(model: Model, rate_row: int, thinning: bool) -> str:
@@ -78,6 +76,7 @@ def _fire(model: Model, rate_row: int, thinning: bool) -> str:
         row = loop.STATES + state * LANES
         count = writer.load(row)
         for flow in changes.nonzero()[0]:
+            # Leaving out a factor of one shortens the compilation of a large model.
             sign = {1: "+", -1: "-"}.get(changes[flow], f"+ {float(changes[flow])} *")
             count = writer.let(f"{count} {sign} {picked[flow]}")
         writer.store(row, count)

@@ -14,7 +14,7 @@ from stochepi.model.inputs import Array
 from stochepi.solvers.kernels import LANES
 from stochepi.solvers.kernels import chain_loop as loop
 from stochepi.solvers.kernels.codegen import Code, changes_of
-from stochepi.solvers.kernels.workspace import Arrays, Job, Report, aligned_zeros, section
+from stochepi.solvers.kernels.workspace import Arrays, Job, Report, aligned_zeros, section, writable
 from stochepi.solvers.running import require_memory
 
 if TYPE_CHECKING:
@@ -39,19 +39,18 @@ class ChainJob(Job):
         firsts = {loop.WINDOW: 1, loop.TARGET: np.inf} | dict.fromkeys(peaks, -np.inf)
         super().__init__(code, {**inputs, **clocks, **firsts}, paths, seed)
         self.states, self.stoichiometry, self.times = model.states, model.stoichiometry, times
-        self.labels, self.changes, self.largest_change = _flows_of(model)
+        self.labels, self.flow_tables, self.largest_change = _flows_of(model)
         # A round costs in proportion to its rows, so a small model can start at a faster pace.
         self.rounds *= max(2048 // len(self.fresh), 1)
         if paths == 1 and plan.flows > loop.FEW_FLOWS:
-            self._without_fire()
+            self.sources = self._alone(0).sources  # `fire` would be compiled and never called
         per_time = [((plan.states, len(times)), np.int64), ((plan.tallies, len(times)), np.float64)]
         self.outputs = [*per_time, ((), np.float64), ((), np.bool_), ((), np.int64)]
 
     def fill(self, arrays: Arrays, report: Report, log: Array | None = None) -> None:
         work, cursor = aligned_zeros(len(self.fresh), LANES), np.zeros(3, np.int64)
-        # Copies, because arrays that came from another process may be read-only.
-        shared = (self.key, self.fresh, self.varied, self.own, *self.changes, self.times)
-        tables = loop.Tables(*[t if t.flags.writeable else t.copy() for t in shared])
+        shared = (self.key, self.fresh, self.varied, self.own, *self.flow_tables, self.times)
+        tables = loop.Tables(*writable(*shared))
         arguments = (loop.Records(*arrays), work, np.empty((0, 2)) if log is None else log, cursor)
         while (status := self.advance(loop.advance, self.plan, tables, *arguments)) == loop.RUNNING:
             lanes, begun = cursor[:2]
@@ -59,7 +58,7 @@ class ChainJob(Job):
             report(begun - lanes + elapsed.sum() / (self.times[-1] - self.times[0] or 1))
         if status == loop.BAD_VALUE and "fire" in self.sources:
             # Meet the fault again, in the way that can name the last flow.
-            self.part(int(work[loop.PATH // LANES, cursor[2]]), 1)._without_fire().result()
+            self._alone(int(work[loop.PATH // LANES, cursor[2]])).result()
         if status != loop.FINISHED:
             raise SolverError(self._complaint(status, work[:, cursor[2]]))
 
@@ -69,7 +68,7 @@ class ChainJob(Job):
 
         size = 24.0 * events * (len(self.states) + 2)
         require_memory(size, f"A table of {events:,} events", "Use output times instead.")
-        log, alone = np.empty((events, 2)), self.part(path, 1)._without_fire()
+        log, alone = np.empty((events, 2)), self._alone(path)
         alone.fill(alone.allocate(), lambda _: None, log)
         flows, lane = log[:, 1].astype(int), self.fresh.copy()
         lane[self.varied // LANES] = self.own[path]
@@ -81,10 +80,11 @@ class ChainJob(Job):
         table.insert(len(self.states), "flow", labels, allow_duplicates=True)
         return table
 
-    def _without_fire(self) -> Self:
-        """Leave the job's one path to the loop's own firing, which notes each flow."""
-        self.sources = {name: text for name, text in self.sources.items() if name != "fire"}
-        return self
+    def _alone(self, path: int) -> Self:
+        """Return the job that leaves one path to the loop's own firing, which notes each flow."""
+        alone = self.part(path, 1)
+        alone.sources = {name: text for name, text in self.sources.items() if name != "fire"}
+        return alone
 
     def _complaint(self, status: int, lane: Array) -> str:
         now, offer, path, chosen = (

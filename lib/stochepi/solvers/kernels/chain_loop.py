@@ -45,7 +45,7 @@ STREAM = 0
 # A path has STOPPED where the caller's condition holds, and is ABSORBED where no flow can happen.
 RUNNING, FINISHED, STOPPED, ABSORBED, BAD_VALUE, TOO_MANY_EVENTS, UNBOUNDED = range(7)
 MASK_BITS = 64
-FEW_FLOWS = 8  # Up to here, a lone path loses more to a wrong branch than it saves.
+FEW_FLOWS = 8  # With few flows, a lone path loses more to wrong branches than it saves.
 EXPREL_SERIES = EXP_SERIES[1:]
 EXPREL_RANGE = 0.25
 LONGEST_WINDOW = 1e100

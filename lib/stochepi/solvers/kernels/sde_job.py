@@ -17,7 +17,7 @@ from stochepi.solvers.delays import Memory
 from stochepi.solvers.kernels import BATCH, LANES
 from stochepi.solvers.kernels import sde_loop as loop
 from stochepi.solvers.kernels.codegen import Code, Rows, Writer, changes_of
-from stochepi.solvers.kernels.workspace import Arrays, Job, Report, aligned_zeros, section
+from stochepi.solvers.kernels.workspace import Arrays, Job, Report, aligned_zeros, section, writable
 
 # Unlike the number, this leaves 0/0 and 0**p to the kernel, which knows the parameters.
 EMPTY = sp.Dummy(real=True)
@@ -52,9 +52,8 @@ class SDEJob(Job):
             # Paths advance together only while their delays have the same weights.
             kinds = work[loop.MEMORY // LANES, : len(own)]
             lanes = int(np.argmax(kinds != kinds[0])) or len(own)
-            # Copies, because arrays that came from another process may be read-only.
             shared = (self.key, self.positions, self.changes, *self.memories[int(kinds[0])])
-            tables = loop.Tables(*(table.copy() for table in shared))
+            tables = loop.Tables(*writable(*shared))
             past, cursor = aligned_zeros(*tables.weights.shape, lanes), np.zeros(3)
             plan = self.plan._replace(first_path=self.plan.first_path + begin)
             block = slice(begin, begin + lanes)

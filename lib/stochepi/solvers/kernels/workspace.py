@@ -84,6 +84,11 @@ def aligned_zeros(*shape: int) -> Array:
     return memory[skip : skip + size].reshape(shape)
 
 
+def writable(*tables: NDArray[Any]) -> Arrays:
+    """Give tables the one layout that a loop takes. Those from another process may be read-only."""
+    return [table if table.flags.carray else table.copy() for table in tables]
+
+
 def section(row: int, count: int = 1) -> slice:
     """Turn a row's first cell, and a number of rows, into a slice of the table."""
     return slice(row // LANES, row // LANES + count)
